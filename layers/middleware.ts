@@ -49,7 +49,7 @@ export function eachMessage(
         queue && redeliverIn(queue, receiptHandle, seconds).catch(() => {});
       const hiding = hideFor(Math.ceil(context.getRemainingTimeInMillis() / 1000) + GRACE_SECONDS);
       try {
-        await handle(message, context).finally(() => hiding);
+        await handle(message, context);
       } catch (failure) {
         failed.push(message);
         log.error('step failed', {
@@ -59,8 +59,10 @@ export function eachMessage(
           receives,
           ...errorKeys(failure),
         });
-        await hideFor(receives < MAX_RECEIVES ? retrySeconds(queue, receives) : 0);
       }
+      // If it were still under way, it could undo the shorter pause below.
+      await hiding;
+      if (failed.includes(message)) await hideFor(receives < MAX_RECEIVES ? retrySeconds(queue, receives) : 0);
       if (queue) measure({ Messages: 1, Retries: Number(receives > 1), StepErrors: Number(failed.includes(message)) });
     }
     return { batchItemFailures: failed.map(({ messageId }) => ({ itemIdentifier: messageId })) };

@@ -7,6 +7,7 @@ import { serial } from '../serial.ts';
 import type { Draft, Message, Received } from './message.ts';
 
 const DEDUPLICATION_MS = 5 * 60_000;
+const LONGEST_PAUSE_MS = 10_000;
 
 export type Sent = Pick<Message, 'id' | 'sequence' | 'sentAt'>;
 
@@ -15,8 +16,6 @@ interface Entry {
   visibleAt: number;
   /** Of the latest receive. */
   receipt?: string;
-  /** Its reader has chosen when it comes back. */
-  rescheduled?: boolean;
   parked?: boolean;
 }
 
@@ -76,7 +75,7 @@ export class Queue extends EventEmitter<{ change: [] }> {
         if (message.receives > 0) await this.#database.write([put(this.#key(message), message)]);
         const receipt = `${message.id}.${randomUUID()}`;
         entry.message = { ...message, receives: message.receives + 1, firstReceivedAt: message.firstReceivedAt ?? now };
-        Object.assign(entry, { receipt, visibleAt: now + visibilitySeconds * 1000, rescheduled: false, parked: false });
+        Object.assign(entry, { receipt, visibleAt: now + visibilitySeconds * 1000, parked: false });
         if (received.push({ ...entry.message, receipt }) === max) break;
       }
       return received;
@@ -98,14 +97,15 @@ export class Queue extends EventEmitter<{ change: [] }> {
   changeVisibility(receipt: string, seconds: number): boolean {
     const entry = this.#held(receipt);
     if (!entry || entry.visibleAt <= Date.now()) return false;
-    Object.assign(entry, { visibleAt: Date.now() + seconds * 1000, rescheduled: true });
+    entry.visibleAt = Date.now() + seconds * 1000;
     this.emit('change');
     return true;
   }
 
-  /** Cuts the visibility timeout short, unless the reader has set one itself. */
+  /** Cuts a long visibility timeout short. A short one is the pause that the reader has asked for. */
   release(receipt: string, seconds: number): void {
-    if (!this.#held(receipt)?.rescheduled) this.changeVisibility(receipt, seconds);
+    const hiddenFor = (this.#held(receipt)?.visibleAt ?? 0) - Date.now();
+    if (hiddenFor > LONGEST_PAUSE_MS) this.changeVisibility(receipt, seconds);
   }
 
   /** Hides a message for the whole visibility timeout, during which `isDrained` overlooks it. */

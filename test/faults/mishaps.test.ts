@@ -3,10 +3,12 @@ import { hash, randomUUID } from 'node:crypto';
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
-import { SendMessageCommand } from '@aws-sdk/client-sqs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { ClassicLevel } from 'classic-level';
 import { beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Geoledger } from '../../client/index.ts';
+import { handler as chunk } from '../../functions/chunk.ts';
 import { openDataset } from '../../layers/catalog/configs.ts';
 import { ingestJob } from '../../layers/jobs/accept.ts';
 import { advance } from '../../layers/jobs/lifecycle.ts';
@@ -126,6 +128,20 @@ describe('a full disk', () => {
     });
     expect((await stack.client.audit(name)).problems).toEqual([]);
   });
+});
+
+it('leaves poison with the short pause of a retry, although the call that first hid it was slow', async () => {
+  const timeouts: number[] = [];
+  const spy = vi.spyOn(SQSClient.prototype, 'send').mockImplementation(async ({ input }: any) => {
+    if (input.VisibilityTimeout > 60) await sleep(50);
+    timeouts.push(input.VisibilityTimeout);
+  });
+  onTestFinished(() => spy.mockRestore());
+  const Records = [
+    { messageId: 'm', receiptHandle: 'r', body: 'poison', attributes: { ApproximateReceiveCount: '3' } },
+  ];
+  await chunk({ Records } as any, { getRemainingTimeInMillis: () => 900_000 } as any);
+  expect(timeouts).toEqual([930, 2]);
 });
 
 it.each(['', 'null', '[]', '{"job":""}', '{"job":"a","dataset":{}}', '{"Records":[{"eventName":"ObjectCreated"}]}'])(

@@ -2,6 +2,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MIB } from '../../layers/limits.ts';
+import { ENV } from '../../layers/topology.ts';
 import { failedMessages } from '../../local/lambda/inbox.ts';
 import { POOL_SIZE } from '../../local/lambda/pool.ts';
 import { startSchedules } from '../../local/lambda/schedules.ts';
@@ -71,6 +72,21 @@ test('a message that crashes five workers is a dead letter', async () => {
   await runtime.idle();
   expect(deliveries(runtime.home)).toEqual(['chunk 1', 'chunk 2', 'chunk 3', 'chunk 4', 'chunk 5', 'dead-letter 6']);
   expect(invocations(runtime.home).at(-1)!.event.Records[0].eventSourceARN).toMatch(/:geoledger-local-chunk-dead$/);
+});
+
+test('a message that its handler had hidden for a quarter of an hour comes back at once after a crash', async () => {
+  const runtime = await open();
+  const path = scratchPath();
+  await send(runtime, 'chunk', { act: 'wait', path, andExit: true });
+  await expect.poll(() => deliveries(runtime.home), { timeout: 30_000 }).toHaveLength(1);
+  await clients(runtime.env).sqs.changeMessageVisibility({
+    QueueUrl: runtime.env[ENV.queueUrl('chunk')],
+    ReceiptHandle: invocations(runtime.home)[0]!.event.Records[0].receiptHandle,
+    VisibilityTimeout: 900,
+  });
+  writeFileSync(path, '');
+  await runtime.idle();
+  expect(deliveries(runtime.home)).toEqual(['chunk 1', 'chunk 2']);
 });
 
 test('a dead letter that cannot be handled is kept for the next run, and does not hang this one', async () => {
