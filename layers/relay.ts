@@ -4,6 +4,12 @@ import { deserialize, serialize } from 'node:v8';
 
 export type Baton = Record<string, unknown>;
 
+const LEAST_WORK_MS = 2 * 60_000;
+
+/** As text for a baton, with what JSON cannot hold: maps, sets, bigints, infinities and lists with gaps. */
+export const packState = (state: unknown): string => serialize(state).toString('base64');
+export const unpackState = <State>(packed: string): State => deserialize(Buffer.from(packed, 'base64'));
+
 export class LegEnded extends Error {
   readonly baton: Baton;
 
@@ -42,7 +48,7 @@ export class Relay {
   }
 
   /** For work whose every leg must first prepare at length: it then has this long at least. */
-  prolong(milliseconds: number): void {
+  prolong(milliseconds = LEAST_WORK_MS): void {
     this.#share.until = Math.max(this.#share.until, Date.now() + milliseconds);
   }
 
@@ -56,10 +62,10 @@ export class Relay {
     return this.saved(name);
   }
 
-  /** Like `keep`, for a state that JSON cannot hold: maps, sets, bigints and lists with gaps. */
+  /** Like `keep`, for a state that JSON cannot hold. */
   keepExactly<State>(name: string, state: () => State): State | undefined {
-    const saved = this.keep(name, () => serialize(state()).toString('base64'));
-    return saved === undefined ? undefined : deserialize(Buffer.from(saved, 'base64'));
+    const saved = this.keep(name, () => packState(state()));
+    return saved === undefined ? undefined : unpackState(saved);
   }
 
   /** A relay for a part of the work. What it was handed is dropped if that was about another `subject`. */

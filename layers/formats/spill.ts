@@ -1,21 +1,18 @@
 // Room on disk for writers whose format puts first what is known last.
-import { appendFileSync, closeSync, fstatSync, openSync, readSync } from 'node:fs';
+import { appendFileSync, closeSync, fstatSync, ftruncateSync, openSync, readSync } from 'node:fs';
 import { mkdtemp, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { deserialize, serialize } from 'node:v8';
 import { ByteWriter } from '../bytes.ts';
 import { fileSource } from '../disk.ts';
 import { badData, type GeoledgerError } from '../errors.ts';
 import { MIB } from '../limits.ts';
-import { LegEnded } from '../relay.ts';
+import { LegEnded, packState, unpackState } from '../relay.ts';
 import { blocks, type Source } from '../source.ts';
 import { type Carried, restoreFiles, storeFiles } from './carry.ts';
 import type { OutFeature, Table } from './writers.ts';
 
 const PREFIX = 'geoledger-spill-';
-/** A leg works this long at least, however long it took to fetch the files. */
-const LEAST_WORK_MS = 2 * 60_000;
 
 export const noRoom = (why: string): GeoledgerError =>
   badData(
@@ -32,7 +29,7 @@ export async function clearSpills(): Promise<void> {
 /** What one leg leaves for the next. */
 interface Handed {
   files: Carried;
-  /** In base64. JSON could not hold the infinite edges of an empty box. */
+  /** Packed, since JSON could not hold the infinite edges of an empty box. */
   states: string;
 }
 
@@ -113,8 +110,9 @@ export class Spill {
     const before = leg.relay.saved<Handed>('spill');
     if (before) {
       await restoreFiles(this.directory, leg.carried, before.files);
-      this.#states = deserialize(Buffer.from(before.states, 'base64'));
-      leg.relay.prolong(LEAST_WORK_MS);
+      this.#states = unpackState(before.states);
+      // Fetching the files may have taken most of the leg.
+      leg.relay.prolong();
     }
     try {
       yield* write(this);
@@ -124,7 +122,7 @@ export class Spill {
       leg.isCutShort = true;
       for (const file of this.#files) file.flush();
       const files = await storeFiles(this.directory, leg.carried, before?.files);
-      leg.relay.keep('spill', (): Handed => ({ files, states: serialize(this.#states).toString('base64') }));
+      leg.relay.keep('spill', (): Handed => ({ files, states: packState(this.#states) }));
     }
   }
 }
@@ -168,6 +166,12 @@ export class SpillFile {
   source(): Source {
     this.flush();
     return fileSource(this.#path, this.size);
+  }
+
+  clear(): void {
+    this.#pending.reset();
+    ftruncateSync(this.#handle);
+    this.size = 0;
   }
 
   close(): void {

@@ -14,9 +14,6 @@ interface Indexed {
   latest?: Tree;
 }
 
-/** A leg of a commit may take long to get back to the walk. */
-const LEAST_WALK_MS = 2 * 60_000;
-
 /** Passes a merge's edits on, and adds the newest key of each series to `keys`. */
 export async function* watchNewest(edits: AsyncIterable<Edit[]>, keys: string[]): AsyncGenerator<Edit[]> {
   const newest = new Newest();
@@ -42,7 +39,8 @@ async function predecessors(
   const sought = new Set(lost.map(seriesOf));
   for (const key of walk.found) sought.delete(seriesOf(key));
   const open = [...lost];
-  if (walk.before !== undefined) relay.prolong(LEAST_WALK_MS);
+  // A leg of a commit may take long to get back to the walk.
+  if (walk.before !== undefined) relay.prolong();
   function isWorthReading({ first }: Node): boolean {
     while (open.length > 0 && !sought.has(seriesOf(open.at(-1)!))) open.pop();
     return open.length > 0 && first < open.at(-1)! && (walk.before === undefined || first < walk.before);
