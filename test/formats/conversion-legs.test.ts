@@ -5,6 +5,7 @@ import iconv from 'iconv-lite';
 import { describe, expect, test, vi } from 'vitest';
 import type { ReadOptions } from '../../layers/formats/format.ts';
 import { planFile, readChunk } from '../../layers/formats/readers.ts';
+import { xmlText } from '../../layers/formats/xml/decoding.ts';
 import { type Baton, LegEnded, Relay } from '../../layers/relay.ts';
 import { bufferSource, memoryFolder } from '../../layers/source.ts';
 import { zip } from '../support/binary.ts';
@@ -129,6 +130,39 @@ test('XLSX keeps the row that it holds back, and warns once', async () => {
   );
   expect(problems).toMatchObject([{ code: 'column_type' }, { code: 'merged_cells' }]);
 });
+
+test.each(['utf-16le', 'utf-16be', 'utf-32le', 'utf-32be'])(
+  'a sheet in %s ends its legs after a tag, also where blocks split its letters',
+  async (encoding) => {
+    // Between them, these letters have the bytes of ">" in each of the encodings.
+    const word = '㸀Ā㸀㸾🌳';
+    const text = (value: string) => `<c t="inlineStr"><is><t>${value}</t></is></c>`;
+    const rows = times(8, (id) => `<row><c><v>9</v></c><c><v>48</v></c>${text(word + id)}</row>`);
+    const header = `<row>${['lon', 'lat', 'name'].map(text).join('')}</row>`;
+    const sheet = `<worksheet><sheetData>${header}${rows.join(' '.repeat(6000))}</sheetData></worksheet>`;
+    const bytes = iconv.encode(sheet, encoding, { addBOM: true });
+    const file = await zip({
+      'xl/workbook.xml': '<workbook><sheets><sheet name="a" r:id="1"/></sheets></workbook>',
+      'xl/_rels/workbook.xml.rels': '<Relationships><Relationship Id="1" Target="a.xml"/></Relationships>',
+      'xl/a.xml': bytes,
+    });
+    const { records } = await alike(file);
+    expect(records.map(({ feature }: any) => feature.properties.name)).toEqual(times(8, (id) => word + id));
+    expect((await converted(file, {}, [1])).legs).toBeGreaterThan(8);
+
+    async function* oddBlocks() {
+      for (let at = 0; at < bytes.length; at += 13) yield bytes.subarray(at, at + 13);
+    }
+    const ends = [];
+    for await (const { text, placeAfter } of xmlText(oddBlocks, () => ''))
+      ends.push(...times(text.split('>').length - 1, (count) => placeAfter(count + 1).offset));
+    expect(ends).toEqual(
+      [...sheet.matchAll(/>/g)].map(
+        ({ index }) => iconv.encode(`\uFEFF${sheet.slice(0, index + 1)}`, encoding, { addBOM: false }).length,
+      ),
+    );
+  },
+);
 
 test('TopoJSON goes on inside a chunk', async () => {
   const geometries = times(600, (id) => ({ type: null, id }));

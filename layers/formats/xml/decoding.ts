@@ -24,8 +24,8 @@ export interface TextPlace {
 
 export interface TextPiece {
   text: string;
-  /** The place after that many ">" of the text. UTF-16 and UTF-32 have none, since that byte may be part of any letter. */
-  placeAfter?(count: number): TextPlace;
+  /** The place after that many ">" of the text. */
+  placeAfter(count: number): TextPlace;
 }
 
 function upToFault(text: string): ReturnType<Decode> {
@@ -59,7 +59,7 @@ async function decoderFor(encoding: string, isAtStart: boolean): Promise<Decode>
   if (!iconv.encodingExists(label)) {
     throw badData('encoding', `The XML declares the encoding ${quote(encoding)}, which is unknown. Save it as UTF-8.`);
   }
-  const decoder = iconv.getDecoder(label);
+  const decoder = iconv.getDecoder(label, { stripBOM: isAtStart });
   return (bytes, skipped) => {
     if (isWestern && !isAscii(bytes) && isUtf8(bytes)) {
       throw badData('encoding', `The XML declares ${encoding}, but its text is UTF-8. Declare encoding="UTF-8".`);
@@ -68,9 +68,22 @@ async function decoderFor(encoding: string, isAtStart: boolean): Promise<Decode>
   };
 }
 
-function endOfTags(bytes: Buffer, from: number, count: number): number {
+/** ">" is one code unit in every encoding. */
+function tagEndIn(encoding: string): Buffer {
+  const [, bits = 8, order] = /^utf-(16|32)(le|be)$/.exec(encoding) ?? [];
+  const unit = Buffer.alloc(Number(bits) / 8);
+  unit.write('>', order === 'be' ? unit.length - 1 : 0);
+  return unit;
+}
+
+function endOfTags(bytes: Buffer, tagEnd: Buffer, from: number, count: number): number {
   let end = from;
-  for (let left = count; left > 0; left--) end = bytes.indexOf('>', end) + 1;
+  for (let left = count; left > 0; left--) {
+    let at = bytes.indexOf(tagEnd, end);
+    // The same bytes may also lie across two letters.
+    while (at > 0 && at % tagEnd.length !== 0) at = bytes.indexOf(tagEnd, at + 1);
+    end = at + tagEnd.length;
+  }
   return end;
 }
 
@@ -80,16 +93,20 @@ export async function* xmlText(bytes: Bytes, place: () => string, from?: TextPla
   // The pieces are the same wherever it starts, since each is judged as a whole.
   let offset = first - (first % PIECE_BYTES);
   let [known, decode]: [string?, Decode?] = [from?.encoding];
-  for await (const block of bytes(offset)) {
-    known ??= encodingOf(block);
-    const encoding = known;
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const read of bytes(offset)) {
+    known ??= encodingOf(read);
+    const [encoding, tagEnd] = [known, tagEndIn(known)];
+    // What a zip unpacks may end inside a code unit.
+    const joined = rest.length > 0 ? Buffer.concat([rest, read]) : read;
+    const block = joined.subarray(0, joined.length - (joined.length % tagEnd.length));
+    rest = joined.subarray(block.length);
     decode ??= await decoderFor(encoding, !from);
     for (let at = 0; at < block.length; at += PIECE_BYTES) {
       const [piece, start, skipped] = [block.subarray(at, at + PIECE_BYTES), offset, Math.max(0, first - offset)];
       offset += piece.length;
       const [text, isWhole] = decode(piece, skipped);
-      const placeAfter = (count: number): TextPlace => ({ offset: start + endOfTags(piece, skipped, count), encoding });
-      yield /^utf-(16|32)/.test(encoding) ? { text } : { text, placeAfter };
+      yield { text, placeAfter: (count) => ({ offset: start + endOfTags(piece, tagEnd, skipped, count), encoding }) };
       if (isWhole) continue;
       throw badData(
         'encoding',

@@ -169,7 +169,7 @@ export async function* elements(
     written += text.length;
     // DOS ended its text files with this.
     const bare = text.replace(/(?<!\cZ)\cZ+$/, '');
-    if (placeAfter && relay?.isSpentBy(text.length)) {
+    if (relay?.isSpentBy(text.length)) {
       const stop = writeToBreak(bare);
       if (stop) {
         yield ended;
