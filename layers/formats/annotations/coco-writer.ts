@@ -9,10 +9,11 @@ import { MIB } from '../../limits.ts';
 import { warning } from '../../problems.ts';
 import { boxOf, hasHeights } from '../outgoing.ts';
 import { clockwiseArea } from '../shapefile/rings.ts';
-import { Spill } from '../spill.ts';
+import { builtOnDisk, type Spill } from '../spill.ts';
 import type { OutFeature, Table } from '../writers.ts';
 import { classFields, ownFields, pictureOf } from './coco.ts';
-import { listsOf } from './coco-lists.ts';
+import { type List, listsOf } from './coco-lists.ts';
+import { type OpenMap, withDiskMaps } from './disk-map.ts';
 import { maskCounts } from './masks.ts';
 import { type Polygons, pictureFields } from './placement.ts';
 
@@ -46,27 +47,40 @@ function shapeFields(geometry: Geometry | null, image: JsonObject, isCrowd: bool
   return { segmentation: polygons.map(([shell]) => shell!.slice(0, -1).flatMap((at) => at.slice(0, 2))), bbox, area };
 }
 
-function* list(before: string, entries: Iterable<JsonObject>): Generator<Buffer> {
-  let [text, separator] = [before, '\n'];
-  for (const entry of entries) {
-    text += separator + stringifyJson(entry);
-    separator = ',\n';
+/** How much of a list is written. */
+interface Listed {
+  count: number;
+  last?: string;
+  isWhole?: true;
+}
+
+/** What no earlier leg has written of a list. */
+function* listText(name: string, list: List, spill: Spill, before = ''): Generator<Buffer> {
+  const listed = spill.state<Listed>(`listed ${name}`, { count: 0 });
+  if (listed.isWhole) return;
+  let text = listed.count === 0 ? `${before},"${name}":[` : '';
+  for (const [key, entry] of list.numbered(listed.count, listed.last)) {
+    text += `${listed.count > 0 ? ',' : ''}\n${stringifyJson(entry)}`;
+    listed.count++;
+    listed.last = key;
     if (text.length < MIB) continue;
     yield Buffer.from(text);
+    spill.spend(text.length);
     text = '';
   }
   yield Buffer.from(`${text}\n]`);
+  listed.isWhole = true;
 }
 
-async function* write(table: Table, spill: Spill): AsyncGenerator<Uint8Array> {
-  const { images, categories, imageOf, categoryOf } = await listsOf(table, spill);
+async function* write(table: Table, spill: Spill, open: OpenMap): AsyncGenerator<Uint8Array> {
+  const { images, categories } = await listsOf(table, spill, open);
   const { losses, altered } = spill.state('lost', { losses: new Set<Loss>(), altered: new Set<string>() });
   let count = table.leg?.before ?? 0;
 
   function annotationOf(feature: OutFeature): string {
     const properties = parseJson(feature.properties) as JsonObject;
     const { image: _, image_width, image_height, class_id, class_name, supercategory, ...others } = properties;
-    const [image, category] = [imageOf(properties), categoryOf(properties)];
+    const [image, category] = [images.entryOf(properties), categories.entryOf(properties)];
     const own = ownFields(others);
     const readBack: JsonObject = { ...own, ...classFields(category), ...pictureFields(pictureOf(image)!) };
     for (const name of Object.keys({ ...properties, ...readBack })) {
@@ -77,12 +91,15 @@ async function* write(table: Table, spill: Spill): AsyncGenerator<Uint8Array> {
     return stringifyJson({ id: ++count, image_id: image.id, category_id: category.id, ...shape, iscrowd: 0, ...own });
   }
 
-  if (!table.leg?.isResumed) {
+  function* head(): Generator<Buffer> {
     const info = stringifyJson({ description: table.name, taxonomy_version: table.classes?.version });
-    yield* list(`{"info":${info},"licenses":[],"images":[`, images());
-    yield* list(',"categories":[', categories);
+    yield* listText('images', images, spill, `{"info":${info},"licenses":[]`);
+    yield* listText('categories', categories, spill);
     yield Buffer.from(',"annotations":[');
   }
+
+  // A baton of an earlier release may be past the head, and yet needs the lists numbered.
+  for (const piece of head()) if (!table.leg?.isResumed) yield piece;
   for await (const features of spill.features(table)) {
     yield Buffer.from(features.map((feature) => `${count > 0 ? ',' : ''}\n${annotationOf(feature)}`).join(''));
   }
@@ -110,5 +127,5 @@ export async function* writeCoco(table: Table): AsyncGenerator<Uint8Array> {
       'COCO holds pixels, but this dataset is on the map. Export it as GeoJSON, or ingest the annotations into a dataset of their own with --crs pixel.',
     );
   }
-  yield* Spill.during((spill) => write(table, spill), table.leg);
+  yield* builtOnDisk((spill) => withDiskMaps(spill, (open) => write(table, spill, open)), table.leg);
 }

@@ -1,7 +1,7 @@
 // COCO: a feature for each annotation. Its image and class are given by name, so that no numbering is part of the digest.
 import { isDeepStrictEqual } from 'node:util';
 import { badData } from '../../errors.ts';
-import { isObject, type Json, type JsonObject, quote } from '../../json.ts';
+import { isObject, type Json, type JsonObject, parseJson, quote } from '../../json.ts';
 import { formatBytes, MIB } from '../../limits.ts';
 import { error, warning } from '../../problems.ts';
 import { convert } from '../conversion.ts';
@@ -9,8 +9,8 @@ import type { RawRecord } from '../format.ts';
 import type { Dialect, JsonFile } from '../json/dialect.ts';
 import { parseRecord } from '../json/record.ts';
 import { arrayMember, checkAlone, elementTexts } from '../json/sequence.ts';
+import { IdIndex } from './id-index.ts';
 import { MAX_CROSSINGS, traceMask, unpackCounts } from './masks.ts';
-import { PictureIndex } from './picture-index.ts';
 import { box, outlined, type Picture, Placer, type Polygons, sideOf } from './placement.ts';
 
 const MAX_INDEX_BYTES = 128 * MIB;
@@ -80,36 +80,64 @@ export function pictureOf({ file_name, coco_url, width, height }: JsonObject): P
   return typeof name === 'string' ? { name, width: sideOf(width), height: sideOf(height) } : undefined;
 }
 
-interface Index<Entry> {
-  size: number;
-  get(id: string): Entry | undefined;
-  set(id: string, entry: Entry): void;
+/** How the entries of a list are held: each as a short text, since there may be millions. */
+interface Packing<Entry> {
+  /** Undefined if it has no name. `text` is how the file spells it. */
+  pack(value: JsonObject, text: string): string | undefined;
+  unpack(packed: string): Entry;
 }
 
-async function indexOf<Entry, Made extends Index<Entry>>(
+const IMAGES: Packing<Picture> = {
+  pack(value) {
+    const picture = pictureOf(value);
+    return picture && JSON.stringify([picture.name, picture.width ?? 0, picture.height ?? 0]);
+  },
+  unpack(packed) {
+    const [name, width, height]: [string, number, number] = JSON.parse(packed);
+    return { name, width: width || undefined, height: height || undefined };
+  },
+};
+
+const CATEGORIES: Packing<JsonObject> = {
+  pack({ id, name, supercategory, id_assigned }, text) {
+    if (name === undefined) return undefined;
+    const kept = [id, name, supercategory || '', id_assigned ? 1 : 0];
+    // Other values might not come back as they were, as 1e20 and 1e999 would not.
+    const isPlain = kept.every((value) => typeof value === 'string' || Number.isSafeInteger(value));
+    return isPlain ? JSON.stringify(kept) : text;
+  },
+  unpack(packed) {
+    const value = parseJson(packed);
+    if (!Array.isArray(value)) return classFields(value as JsonObject);
+    const [id, name, supercategory, id_assigned] = value;
+    return classFields({ id, name, supercategory, id_assigned } as JsonObject);
+  },
+};
+
+async function indexOf<Entry>(
   { input, outline }: JsonFile,
   list: string,
-  entryOf: (value: JsonObject) => Entry | undefined,
-  make: (listBytes: number) => Made,
-): Promise<Made> {
-  const { start, end } = outline.members.get(list)!;
+  { pack, unpack }: Packing<Entry>,
+): Promise<IdIndex<Entry>> {
+  const { start, end, chunks = [] } = outline.members.get(list)!;
   if (end - start > MAX_INDEX_BYTES) {
     throw badData(
       'too_large',
       `The COCO file's "${list}" are larger than the limit of ${formatBytes(MAX_INDEX_BYTES)}. Split it.`,
     );
   }
-  const index = make(end - start);
+  const count = chunks.reduce((sum, { records }) => sum + records, 0);
+  const index = new IdIndex(count, end - start, unpack);
   for await (const texts of elementTexts(input.source, outline, list)) {
     for (const text of texts) {
       const value = objectIn(text).feature as JsonObject | undefined;
-      const entry = value?.id === undefined ? undefined : entryOf(value);
+      const packed = value?.id === undefined ? undefined : pack(value, text);
       const where = `Entry ${index.size + 1} of the COCO file's "${list}"`;
-      if (!entry) throw badData('structure', `${where} needs an id and a name, but is ${quote(text, 120)}. Mend it.`);
+      if (!packed) throw badData('structure', `${where} needs an id and a name, but is ${quote(text, 120)}. Mend it.`);
       const id = idText(value!.id);
       const earlier = index.get(id);
-      if (earlier === undefined) index.set(id, entry);
-      else if (!isDeepStrictEqual(earlier, entry))
+      if (earlier === undefined) index.add(id, packed);
+      else if (!isDeepStrictEqual(earlier, unpack(packed)))
         throw badData('structure', `${where} has the id ${id} of an earlier one. Give each its own.`);
     }
   }
@@ -128,13 +156,8 @@ export const coco: Dialect = {
     const { input, outline } = file;
     if (!['images', 'annotations', 'categories'].every((name) => arrayMember(file, name))) return undefined;
     checkAlone(outline, 'COCO object');
-    const pictures = await indexOf(file, 'images', pictureOf, (bytes) => new PictureIndex(bytes));
-    const classes = await indexOf(
-      file,
-      'categories',
-      (value) => (value.name === undefined ? undefined : classFields(value)),
-      () => new Map<string, JsonObject>(),
-    );
+    const pictures = await indexOf(file, 'images', IMAGES);
+    const classes = await indexOf(file, 'categories', CATEGORIES);
     const placer = new Placer(input);
     const annotated: Uint8Array =
       input.relay?.keepExactly('annotated', () => annotated) ?? new Uint8Array(pictures.size);
