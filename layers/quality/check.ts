@@ -1,6 +1,7 @@
 // Runs a config's gates on a whole dataset: one pass over its features, the tiles, and then each gate's joining step.
 
 import { fetchInOrder } from '../concurrency.ts';
+import { isDataFault } from '../errors.ts';
 import { bytesOf, type Entry } from '../ledger/record.ts';
 import { select } from '../ledger/selection.ts';
 import { MIB } from '../limits.ts';
@@ -11,7 +12,7 @@ import type { Config } from '../rules/config.ts';
 import { type Folder, readJson, writeJson } from '../source.ts';
 import { TILE_FILES } from './dealing.ts';
 import { asFeature, type FindingFeature, FindingsWriter } from './findings.ts';
-import { type Find, Setting, type Subject, type Verdict } from './gate.ts';
+import { type Find, type Run, Setting, type Subject, uncomputable, type Verdict } from './gate.ts';
 import { type Chosen, chosenBy } from './gates/index.ts';
 import { labels } from './gates/labels.ts';
 import { EVERYWHERE, Sample } from './tiles.ts';
@@ -63,6 +64,16 @@ async function oneByOne(orders: TileOrder[], scratch: Folder): Promise<Fetch[]> 
 function problemOf({ properties: { gate, severity, message, features, place } }: FindingFeature): Problem {
   const named = features.slice(0, 5).map((name) => clip(name, 200));
   return clipProblem({ severity, code: gate, message, features: named, ...(place && { place }) });
+}
+
+/** Data that is too much to join fails its gate and not the job, since the gate may be one that only warns. */
+async function verdictOf(run: Run<unknown>, parts: () => AsyncIterable<unknown>): Promise<Verdict> {
+  try {
+    return await run.finish(parts);
+  } catch (failure) {
+    if (isDataFault(failure) && failure.code === 'too_large') return uncomputable(failure.message);
+    throw failure;
+  }
 }
 
 export async function checkGates(
@@ -138,7 +149,7 @@ export async function checkGates(
     if (hasJoined) relay.spend(0);
     hasJoined = true;
     let taken = 0;
-    const verdict = await run.finish(async function* () {
+    async function* parts(): AsyncGenerator<unknown> {
       let tile = 0;
       for await (const report of fetchInOrder(reports)) {
         const { findings, parts } = report[name]!;
@@ -147,7 +158,8 @@ export async function checkGates(
         yield* parts;
         await writer.drain();
       }
-    });
+    }
+    const verdict = await verdictOf(run, parts);
     await writer.drain();
     checked.gates[name] = { ...verdict, severity };
     if (verdict.passed && !verdict.vacuous) continue;

@@ -27,7 +27,7 @@ export interface FindingFeature {
 
 const PAGE_BYTES = MIB;
 /** A page must fit into an answer. */
-const MAX_VERTICES = 30_000;
+export const MAX_VERTICES = 30_000;
 
 const pageName = (page: number): string => `findings-${page}.ndjson`;
 

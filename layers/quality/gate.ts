@@ -158,6 +158,9 @@ export function listed(names: string[], total = names.length): string {
 /** A feature's key in the ledger, which orders it, and its name. */
 export type Named = [key: string, name: string];
 
+/** About what one takes in memory. */
+export const NAMED_BYTES = 130;
+
 /** The names that a finding shows: the same ones, however its features were spread over tiles. */
 export const firstNamed = (named: Named[]): Named[] =>
   [...new Map(named)].sort(([a], [b]) => (a < b ? -1 : 1)).slice(0, MAX_NAMED);

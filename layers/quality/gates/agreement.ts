@@ -3,12 +3,13 @@ import { emptyBox, growBox } from '../../formats/outgoing.ts';
 import type { Bbox } from '../../geo/geometry.ts';
 import { quote } from '../../json.ts';
 import type { OptionsOf } from '../../rules/gates.ts';
+import { Crossings, MAX_OPEN_BYTES, pooled, tooMuchOpen } from '../crossings.ts';
 import { counted, type Find, type Gate, lackingField, listed, percent, type Setting, uncomputable } from '../gate.ts';
 import { flatArea } from '../ground.ts';
 import type { Item } from '../item.ts';
 import { Agreement, type Rating } from '../kappa.ts';
 import { areaOf, sharedAreas } from '../overlay.ts';
-import { DisjointSets } from '../sets.ts';
+import { DisjointSets, groupBy } from '../sets.ts';
 
 type Options = OptionsOf<'agreement'>;
 
@@ -16,22 +17,32 @@ interface Annotation extends Rating {
   key: string;
   name: string;
   box: Bbox;
+  /** Its place in its tile, and in the joining step its place in all of them. */
+  index: number;
 }
 
 type Candidate = [iou: number, key: string, otherKey: string];
 
-interface Left {
-  /** Those that the tile could settle. One of a single annotation is unmatched. */
-  matches: Annotation[][];
-  /** Those whose match may depend on another tile. */
+/** Annotations whose match may depend on another tile. */
+interface Undecided {
   annotations: Annotation[];
   candidates: Candidate[];
+}
+
+interface Left extends Undecided {
+  /** Those that the tile could settle. One of a single annotation is unmatched. */
+  matches: Annotation[][];
+  /** The keys of the annotations that other tiles have too, and of those that no later tile has. */
+  shared?: string[];
+  ending?: string[];
 }
 
 const DEFAULT_RATER = 'annotator_id';
 const MAX_CLASSES = 1000;
 /** Rounding the coordinates must not drop a pair that was drawn at the limit exactly. */
 const IOU_SLACK = 1e-9;
+/** About what each takes in memory, while it is matched. */
+const [ANNOTATION_BYTES, CANDIDATE_BYTES] = [400, 130];
 
 function ratingOf(item: Item, options: Options, setting: Setting): Rating | undefined {
   const [rater, label] = [item.text(options.rater ?? DEFAULT_RATER), setting.classOf(item, options)];
@@ -64,10 +75,58 @@ function report(matched: Annotation[], { ground }: Setting, find: Find): void {
   });
 }
 
+/** A tile's undecided annotations, in groups that have no candidate in common. */
+function clustersOf({ annotations, candidates }: Undecided): Undecided[] {
+  const [sets, places] = [new DisjointSets(annotations.length), new Map(annotations.map(({ key }, at) => [key, at]))];
+  for (const [, key, otherKey] of candidates) sets.join(places.get(key)!, places.get(otherKey)!);
+  const rootOf = (key: string): number => sets.root(places.get(key)!);
+  const byRoot = groupBy(candidates, ([, key]) => rootOf(key));
+  return Array.from(
+    groupBy(annotations, ({ key }) => rootOf(key)),
+    ([root, members]) => ({ annotations: members, candidates: byRoot.get(root) ?? [] }),
+  );
+}
+
+function settle(clusters: Undecided[]): Annotation[][] {
+  const annotations = clusters.flatMap((cluster) => cluster.annotations).sort((a, b) => a.index - b.index);
+  return match(
+    annotations,
+    clusters.flatMap(({ candidates }) => candidates),
+  );
+}
+
+/** Every match. One that crosses a seam is settled once the last tile with any of its rivals has been read. */
+async function* matchesOf(parts: AsyncIterable<Left>, { ground }: Setting): AsyncGenerator<Annotation[][]> {
+  const crossings = new Crossings<Undecided>(
+    (a, b) => ({ annotations: pooled(a.annotations, b.annotations), candidates: pooled(a.candidates, b.candidates) }),
+    ({ annotations, candidates }) => annotations.length * ANNOTATION_BYTES + candidates.length * CANDIDATE_BYTES,
+  );
+  let count = 0;
+  for await (const left of parts) {
+    yield left.matches;
+    for (const annotation of left.annotations) annotation.index = count++;
+    const [shared, ending] = [left.shared && new Set(left.shared), new Set(left.ending)];
+    for (const cluster of clustersOf(left)) {
+      const keys = cluster.annotations.map(({ key }) => key).filter((key) => shared?.has(key) ?? true);
+      const [west, south] = cluster.annotations[0]!.box;
+      crossings.addSharing(
+        cluster,
+        keys,
+        keys.filter((key) => ending.has(key)),
+      );
+      if (crossings.openBytes <= MAX_OPEN_BYTES) continue;
+      const mend = 'Raise "minIou", so that fewer overlap enough to match, or split the dataset by region';
+      throw tooMuchOpen('the chains of overlapping annotations', ground.position(west, south), mend);
+    }
+    yield settle(crossings.due());
+  }
+  yield settle(crossings.rest());
+}
+
 export const agreement: Gate<Options, Left> = {
   inTile(tile, options, setting, _find, geos) {
     const { minIou = 0.5 } = options;
-    const rated = new Map<Item, Annotation & { index: number }>();
+    const rated = new Map<Item, Annotation>();
     for (const item of tile.items) {
       const rating = ratingOf(item, options, setting);
       if (rating)
@@ -81,20 +140,27 @@ export const agreement: Gate<Options, Left> = {
 
     const sets = new DisjointSets(rated.size);
     const candidates: [index: number, candidate: Candidate][] = [];
-    for (const [a, b, shared] of sharedAreas(rivals(), geos)) {
-      const [first, second, common] = [rated.get(a)!.index, rated.get(b)!.index, flatArea(shared)];
+    for (const [a, b, overlap] of sharedAreas(rivals(), geos)) {
+      const [first, second, common] = [rated.get(a)!.index, rated.get(b)!.index, flatArea(overlap)];
       const iou = common / (areas[first]! + areas[second]! - common);
       if (iou < minIou - IOU_SLACK) continue;
       sets.join(first, second);
       candidates.push([first, [iou, a.key, b.key]]);
     }
-    const open = new Set([...rated].flatMap(([item, { index }]) => (tile.shares(item) ? sets.root(index) : [])));
+    const shared = [...rated.keys()].filter((item) => tile.shares(item));
+    const open = new Set(shared.map((item) => sets.root(rated.get(item)!.index)));
     const among = (isOpen: boolean): [Annotation[], Candidate[]] => [
       [...rated.values()].filter(({ index }) => open.has(sets.root(index)) === isOpen),
       candidates.filter(([index]) => open.has(sets.root(index)) === isOpen).map(([, candidate]) => candidate),
     ];
     const [annotations, undecided] = among(true);
-    return { matches: match(...among(false)), annotations, candidates: undecided };
+    return {
+      matches: match(...among(false)),
+      annotations,
+      candidates: undecided,
+      shared: shared.map(({ key }) => key),
+      ending: shared.filter((item) => tile.isLastWith(item)).map(({ key }) => key),
+    };
   },
 
   start(options, setting, find, subject) {
@@ -128,13 +194,7 @@ export const agreement: Gate<Options, Left> = {
 
     return {
       async finish(parts) {
-        const [annotations, candidates] = [new Map<string, Annotation>(), [] as Candidate[][]];
-        for await (const left of parts()) {
-          for (const matched of left.matches) take(matched);
-          for (const annotation of left.annotations) annotations.set(annotation.key, annotation);
-          candidates.push(left.candidates);
-        }
-        for (const matched of match([...annotations.values()], candidates.flat())) take(matched);
+        for await (const matches of matchesOf(parts(), setting)) for (const matched of matches) take(matched);
 
         const raters = [...unmatchedBy.keys()].sort();
         const skipped = (subject.ranges?.count ?? 0) - rated;

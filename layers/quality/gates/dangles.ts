@@ -5,6 +5,7 @@ import type { Bbox } from '../../geo/geometry.ts';
 import { LINES, type Path, STRIDE } from '../../geo/shape.ts';
 import { quote } from '../../json.ts';
 import type { OptionsOf } from '../../rules/gates.ts';
+import { Crossings, MAX_OPEN_BYTES, tooMuchOpen } from '../crossings.ts';
 import {
   counted,
   type Find,
@@ -12,6 +13,7 @@ import {
   type Gate,
   listed,
   MAX_NAMED,
+  NAMED_BYTES,
   type Named,
   nothingToCheck,
   type Setting,
@@ -112,28 +114,23 @@ const together = (...pieces: Component[]): Component => ({
   shared: [],
 });
 
-/** Whole components, one at a time. Only those that cross a seam are held until the last tile has been read, each as one. */
-async function* joined(parts: AsyncIterable<Left>): AsyncGenerator<Component> {
-  const [sets, byRoot, firstWith] = [new DisjointSets(), new Map<number, Component>(), new Map<string, number>()];
-  function join(a: number, b: number): void {
-    const [root, other] = [Math.min(sets.root(a), sets.root(b)), Math.max(sets.root(a), sets.root(b))];
-    if (!sets.join(root, other)) return;
-    byRoot.set(root, together(byRoot.get(root)!, byRoot.get(other)!));
-    byRoot.delete(other);
-  }
+const COMPONENT_BYTES = 250;
+
+/** Whole components, one at a time. One that crosses a seam is held as a count, a box and a few names. */
+async function* joined(parts: AsyncIterable<Left>, ground: Ground): AsyncGenerator<Component> {
+  const crossings = new Crossings<Component>(together, ({ named }) => COMPONENT_BYTES + named.length * NAMED_BYTES);
   for await (const { components } of parts) {
     for (const component of components) {
-      if (component.shared.length === 0) {
-        yield component;
-        continue;
-      }
-      const number = sets.add();
-      byRoot.set(number, together(component));
-      for (const id of component.shared) join(number, firstWith.get(id) ?? firstWith.set(id, number).get(id)!);
-      for (const id of component.ending ?? []) firstWith.delete(id);
+      const { shared, ending, box } = component;
+      if (shared.length === 0) yield component;
+      else crossings.addSharing(together(component), shared, ending);
+      if (!box || crossings.openBytes <= MAX_OPEN_BYTES) continue;
+      const mend = 'Cut long lines into shorter ones, or split the dataset by region';
+      throw tooMuchOpen('the lines that run on', ground.position(box[0], box[1]), mend);
     }
+    yield* crossings.due();
   }
-  yield* byRoot.values();
+  yield* crossings.rest();
 }
 
 function reportApart({ lines, named, box }: Component, { ground }: Setting, find: Find): void {
@@ -206,7 +203,7 @@ export const dangles: Gate<OptionsOf<'dangles'>, Left> = {
           yield left;
         }
       }
-      for await (const component of joined(counting())) {
+      for await (const component of joined(counting(), setting.ground)) {
         components++;
         const lead =
           network && (component.lines - network.lines || Number(component.named[0]![0] < network.named[0]![0]));
