@@ -1,5 +1,5 @@
 import { broken } from '../errors.ts';
-import { type Dimension, type Part, type Path, POLYGONS, STRIDE } from './shape.ts';
+import { blankPath, type Dimension, type Part, type Path, POLYGONS, STRIDE } from './shape.ts';
 
 type Pointer = number;
 
@@ -251,8 +251,12 @@ export class Geos {
     const buffer = this.allocate(count * 16);
     wasm._GEOSCoordSeq_copyToBuffer_r(context, sequence, buffer, 0, 0);
     const heap = wasm.HEAPF64;
-    const path: Path = [];
-    for (let i = 0, at = buffer >>> 3; i < count; i++, at += 2) path.push(heap[at]!, heap[at + 1]!, 0);
+    const path = blankPath(count * STRIDE);
+    for (let i = 0, at = buffer >>> 3; i < path.length; i += STRIDE, at += 2) {
+      path[i] = heap[at]!;
+      path[i + 1] = heap[at + 1]!;
+      path[i + 2] = 0;
+    }
     wasm._free(buffer);
     return path;
   }

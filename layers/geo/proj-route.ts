@@ -5,7 +5,7 @@ import { fingerprints, GRIDS_VARIABLE } from './grids.ts';
 import type { Proj } from './proj.ts';
 import { type Candidate, operationsLackingGrids, type Usable, usableOperations } from './proj-operations.ts';
 import { type Crs, labelOf, noteUse, type Operation, type Route } from './route.ts';
-import { type Path, STRIDE } from './shape.ts';
+import { LONG_PATH, type Path, STRIDE } from './shape.ts';
 
 const UNRATED = 1e9;
 
@@ -65,6 +65,10 @@ export class ProjRoute implements Route {
       noteUse(used, this.fallback.operation);
       return;
     }
+    if (path.length > LONG_PATH) {
+      this.forwardInSlices(path, used);
+      return;
+    }
     const places = this.locate(path);
     const chosen = this.move(path, places);
     for (let i = 0; i < path.length; i += STRIDE) {
@@ -78,6 +82,15 @@ export class ProjRoute implements Route {
     if (!isReversible) return undefined;
     this.proj.transform(handle, -1, path);
     return path;
+  }
+
+  /** Choosing operations takes two copies of the vertices. */
+  private forwardInSlices(path: Path, used: Operation[]): void {
+    for (let start = 0; start < path.length; start += LONG_PATH) {
+      const slice = path.slice(start, start + LONG_PATH);
+      this.forward(slice, used);
+      for (let i = 0; i < slice.length; i++) path[start + i] = slice[i]!;
+    }
   }
 
   private locate(path: Path): Path {

@@ -1,4 +1,4 @@
-import { comparePaths, compareVertices, type Path, STRIDE } from './shape.ts';
+import { comparePaths, compareVertices, LONG_PATH, type Path, STRIDE } from './shape.ts';
 
 function exactWinding(ring: Path): number {
   let sum = 0n;
@@ -23,8 +23,8 @@ function winding(ring: Path): number {
   return Math.abs(sum) > magnitude * ring.length * Number.EPSILON ? Math.sign(sum) : exactWinding(ring);
 }
 
-function reverse(ring: Path): Path {
-  for (let i = 0, j = ring.length - STRIDE; i < j; i += STRIDE, j -= STRIDE) {
+function reverse(ring: Path, start = 0, end = ring.length): Path {
+  for (let i = start, j = end - STRIDE; i < j; i += STRIDE, j -= STRIDE) {
     for (let axis = 0; axis < STRIDE; axis++) {
       const ordinate = ring[i + axis]!;
       ring[i + axis] = ring[j + axis]!;
@@ -56,6 +56,8 @@ function smallestStart(ring: Path): number {
 
 function smallestRotation(ring: Path): Path {
   const start = smallestStart(ring);
+  // In place, which is slower but takes no memory.
+  if (ring.length > LONG_PATH) return reverse(reverse(reverse(ring, 0, start), start));
   const rotated = ring.slice();
   for (let from = start; from < ring.length; from++) rotated[from - start] = ring[from]!;
   for (let from = 0; from < start; from++) rotated[ring.length - start + from] = ring[from]!;
@@ -66,7 +68,7 @@ function smallestRotation(ring: Path): Path {
 export function canonicalRing(ring: Path, isExterior: boolean): Path {
   const sign = winding(ring);
   if (sign !== 0) return smallestRotation(sign > 0 === isExterior ? ring : reverse(ring));
-  const forwards = smallestRotation(ring);
+  const forwards = smallestRotation(ring.slice());
   const backwards = smallestRotation(reverse(ring));
   return comparePaths(forwards, backwards) <= 0 ? forwards : backwards;
 }

@@ -7,6 +7,18 @@ import { GEOMETRY_TYPES, type GeometryType } from './geometry.ts';
 export type Path = number[];
 export const STRIDE = 3;
 
+/** From this length, a copy of a path is worth some time to avoid. */
+export const LONG_PATH = 2 ** 12 * STRIDE;
+
+/** A path that is yet to be filled. */
+export function blankPath(length: number): Path {
+  if (length <= LONG_PATH) return new Array(length);
+  // It holds doubles from the start, or the first fraction would have it copied.
+  const path = [0.5];
+  path.length = length;
+  return path;
+}
+
 /** The one path of a point or a line, or the rings of a polygon, exterior first. */
 export type Part = Path[];
 

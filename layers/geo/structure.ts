@@ -1,7 +1,17 @@
 import { LIMITS } from '../limits.ts';
 import { error, type Problem, warning } from '../problems.ts';
 import { GEOMETRY_TYPES, type GeometryType } from './geometry.ts';
-import { compareVertices, type Dimension, LINES, type Part, type Path, POINTS, type Shape, STRIDE } from './shape.ts';
+import {
+  blankPath,
+  compareVertices,
+  type Dimension,
+  LINES,
+  type Part,
+  type Path,
+  POINTS,
+  type Shape,
+  STRIDE,
+} from './shape.ts';
 
 /** A path with the place in the record that it came from. */
 export interface Trace {
@@ -118,8 +128,9 @@ export class Structure {
 
   private path(raw: unknown, pointer: string, isPoint: boolean): Path {
     const positions = this.list(raw, 'a list of positions', pointer);
-    const path: Path = new Array(positions.length * STRIDE);
-    for (let i = 0, at = 0; i < positions.length; i++, at += STRIDE) {
+    const { length } = positions;
+    const path = blankPath(length * STRIDE);
+    for (let i = 0, at = 0; i < length; i++, at += STRIDE) {
       const position = positions[i];
       if (isPlainPair(position)) {
         path[at] = position[0];

@@ -8,7 +8,7 @@ import { esri } from './esri.ts';
 import { recordTexts } from './framing.ts';
 import { geojson } from './geojson.ts';
 import { outline } from './outline.ts';
-import { parseRecord } from './record.ts';
+import { parseFeature, parseRecord } from './record.ts';
 import { records } from './records.ts';
 import { topojson } from './topojson.ts';
 
@@ -38,7 +38,7 @@ export const reader: Reader<Layout> = {
 
   async *read(source, { dialect, framing, context }, chunk) {
     const toRecord = (value: Json): RawRecord => DIALECTS[dialect]!.toRecord!(value, context);
-    for await (const texts of recordTexts(source, chunk, framing))
-      yield texts.map((text) => parseRecord(text, toRecord));
+    const parse = dialect === 'geojson' ? parseFeature : parseRecord;
+    for await (const texts of recordTexts(source, chunk, framing)) yield texts.map((text) => parse(text, toRecord));
   },
 };

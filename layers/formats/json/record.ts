@@ -2,6 +2,7 @@ import { isObject, type Json, parseJson } from '../../json.ts';
 import { LIMITS } from '../../limits.ts';
 import { error } from '../../problems.ts';
 import type { RawRecord } from '../format.ts';
+import { parseLarge } from './long-coordinates.ts';
 import { valueEnd } from './scan.ts';
 
 /** Whether `JSON.parse` may have rounded an integer. Too deep counts too, so that the caller looks closer. */
@@ -42,6 +43,19 @@ export function parseRecord(text: string, toRecord: (value: Json) => RawRecord):
   const record = toRecord(value);
   record.text = text;
   return record;
+}
+
+/** Throws what `parseRecord` would make a problem of. */
+function parseShallow(text: string): Json {
+  if (valueEnd(Buffer.from(text), 0) < 0) throw new RangeError('The record is nested too deeply.');
+  const value = JSON.parse(text);
+  return needsCare(value, 1) || hasNestedCollection(value.geometry) ? parseJson(text) : value;
+}
+
+/** Like `parseRecord`, for a dialect that hands on a geometry's coordinates as they are. */
+export function parseFeature(text: string, toRecord: (value: Json) => RawRecord): RawRecord {
+  const large = parseLarge(text, parseShallow);
+  return large ? { ...toRecord(large), text } : parseRecord(text, toRecord);
 }
 
 const hasNestedCollection = (geometry: unknown): boolean => isObject(geometry) && 'geometries' in geometry;

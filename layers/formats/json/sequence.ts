@@ -7,6 +7,7 @@ import type { Source } from '../../source.ts';
 import type { Chunk } from '../format.ts';
 import type { JsonFile } from './dialect.ts';
 import { cutSequence, type Framing, firstTexts, framingOfSequence, recordTexts } from './framing.ts';
+import { parseLarge } from './long-coordinates.ts';
 import type { Member, Outline } from './outline.ts';
 
 export interface Sequence {
@@ -19,7 +20,7 @@ export interface Sequence {
 const parsable = (texts: string[]): Json[] =>
   texts.flatMap((text) => {
     try {
-      return [parseJson(text)];
+      return [parseLarge(text, parseJson) ?? parseJson(text)];
     } catch {
       return [];
     }
