@@ -84,7 +84,7 @@ function membersOf({ columns }: CsvLayout, { identity, config }: Rules): Member[
     : undefined;
 }
 
-export class PlainRows implements Shortcut {
+class PlainRows implements Shortcut {
   readonly strip = new ReadingsStrip();
   readonly #layout: CsvLayout;
   readonly #members: Member[];
