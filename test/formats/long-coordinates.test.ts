@@ -53,3 +53,16 @@ test('a long ring starts at its smallest vertex', () => {
   const ring = [...Array.from({ length: 5000 }, (_, x) => [x, 0, 0]), [0, 9, 0]];
   expect(canonicalRing([...ring.slice(77), ...ring.slice(0, 77)].flat(), true)).toEqual(ring.flat());
 });
+
+test('long coordinates count towards the limit on nesting', async () => {
+  // The feature is 1 level, each collection 2, the lines 1 and their coordinates 3.
+  const line = `{"type":"MultiLineString","coordinates":[${JSON.stringify(positions(3000).map(([x]) => [x! / 8, 50]))}]}`;
+  const within = (collections: number) => {
+    const geometry =
+      '{"type":"GeometryCollection","geometries":['.repeat(collections) + line + ']}'.repeat(collections);
+    const feature = (text: string) => `{"type":"Feature","properties":{},"geometry":${text}}\n`;
+    return read(feature('null') + feature(geometry + PADDING));
+  };
+  expect((await within(29)).errors).toEqual([]);
+  expect((await within(30)).errors).toMatchObject([{ code: 'too_deep' }]);
+});

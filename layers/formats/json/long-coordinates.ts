@@ -71,13 +71,16 @@ function lazyArray(text: string): Json[] {
   });
 }
 
-/** Puts the arrays in place of their marks, and returns how many it found. */
+/**
+ * Puts the arrays in place of their marks, and returns how many it found. It leaves out collections within collections,
+ * whose coordinates may pass the limit on nesting where their marks do not.
+ */
 function restore(geometry: unknown, arrays: Map<unknown, Json[]>): number {
   if (!isObject(geometry)) return 0;
-  const array = arrays.get(geometry.coordinates);
-  if (array) geometry.coordinates = array;
   const members: unknown[] = Array.isArray(geometry.geometries) ? geometry.geometries : [];
-  return members.reduce((sum: number, member) => sum + restore(member, arrays), array ? 1 : 0);
+  const marked = [geometry, ...members].filter(isObject).filter(({ coordinates }) => arrays.has(coordinates));
+  for (const member of marked) member.coordinates = arrays.get(member.coordinates)!;
+  return marked.length;
 }
 
 /** A large feature or geometry, as `parse` would give it. Undefined if it is small or in any way odd: parse that as usual. */
