@@ -69,6 +69,11 @@ export class Spill {
     return file;
   }
 
+  /** Throws if the disk is full. Our build of SQLite does not say why a write failed, but one of our own does. */
+  checkRoom(): void {
+    this.file('probe').append(Buffer.alloc(MIB));
+  }
+
   /** An object to change in place: `fresh`, or what earlier legs have made of it. */
   state<State extends object>(name: string, fresh: State): State {
     if (!this.#states.has(name)) this.#states.set(name, fresh);

@@ -2,13 +2,8 @@
 export class DisjointSets {
   readonly #parents: number[];
 
-  constructor(size = 0) {
+  constructor(size: number) {
     this.#parents = Array.from({ length: size }, (_, index) => index);
-  }
-
-  /** Returns the new member. */
-  add(): number {
-    return this.#parents.push(this.#parents.length) - 1;
   }
 
   /** The least member of its set. */

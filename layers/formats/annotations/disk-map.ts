@@ -38,8 +38,7 @@ export async function* withDiskMaps(
       throw failure;
     }
   } catch (failure) {
-    // This build of SQLite does not say why a write failed. If the disk is full, one of our own says so.
-    if (failure instanceof sqlite.SQLite3Error) spill.file('probe').append(Buffer.alloc(MIB));
+    if (failure instanceof sqlite.SQLite3Error) spill.checkRoom();
     throw failure;
   } finally {
     for (const map of maps) map.close();

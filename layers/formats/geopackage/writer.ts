@@ -7,7 +7,6 @@ import { ByteWriter } from '../../bytes.ts';
 import { fileSource } from '../../disk.ts';
 import { LON_LAT } from '../../geo/crs-spelling.ts';
 import { type Bbox, pathsOf } from '../../geo/geometry.ts';
-import { MIB } from '../../limits.ts';
 import { LegEnded } from '../../relay.ts';
 import { type Cell, cellsOf, type OutColumn, type OutType, planColumns, spareName } from '../out-columns.ts';
 import { boxOf, isEmptyBox, layerType } from '../outgoing.ts';
@@ -127,8 +126,7 @@ async function build(path: string, table: Table, columns: OutColumn[], spill: Sp
     });
     database.exec('COMMIT');
   } catch (failure) {
-    // This build of SQLite does not say why a write failed. If the disk is full, one of our own says so.
-    if (failure instanceof sqlite.SQLite3Error) spill.file('probe').append(Buffer.alloc(MIB));
+    if (failure instanceof sqlite.SQLite3Error) spill.checkRoom();
     throw failure;
   } finally {
     database.close();

@@ -45,16 +45,13 @@ export function parseRecord(text: string, toRecord: (value: Json) => RawRecord):
   return record;
 }
 
-/** Throws what `parseRecord` would make a problem of. */
-function parseShallow(text: string): Json {
-  if (valueEnd(Buffer.from(text), 0) < 0) throw new RangeError('The record is nested too deeply.');
-  const value = JSON.parse(text);
-  return needsCare(value, 1) || hasNestedCollection(value.geometry) ? parseJson(text) : value;
-}
+/** Null where `parseRecord` finds a problem. */
+const parseSound = (text: string): Json =>
+  (parseRecord(text, (value) => (isObject(value) ? { feature: value } : {})).feature as Json | undefined) ?? null;
 
 /** Like `parseRecord`, for a dialect that hands on a geometry's coordinates as they are. */
 export function parseFeature(text: string, toRecord: (value: Json) => RawRecord): RawRecord {
-  const large = parseLarge(text, parseShallow);
+  const large = parseLarge(text, parseSound);
   return large ? { ...toRecord(large), text } : parseRecord(text, toRecord);
 }
 

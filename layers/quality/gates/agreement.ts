@@ -32,7 +32,7 @@ interface Undecided {
 interface Left extends Undecided {
   /** Those that the tile could settle. One of a single annotation is unmatched. */
   matches: Annotation[][];
-  /** The keys of the annotations that other tiles have too, and of those that no later tile has. */
+  /** The keys of the annotations that other tiles have too, and of those that no later tile has. An earlier release's report has neither. */
   shared?: string[];
   ending?: string[];
 }

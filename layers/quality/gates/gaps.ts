@@ -37,6 +37,7 @@ interface Size {
 interface Piece {
   seams: Seam[];
   polygon?: Part;
+  /** An earlier release's report has only the polygon. */
   size?: Size;
   neighbours: Named[];
 }
@@ -46,6 +47,7 @@ interface Left {
   count: number;
   area: number;
   pieces: Piece[];
+  /** Of the tile. An earlier release's report has none. */
   box?: Bbox;
 }
 
